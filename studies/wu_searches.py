@@ -1,4 +1,4 @@
-"""Simulators and annealing on simulated Missouri teachers (chapter 10). About 25 minutes.
+"""Simulators and annealing on simulated Missouri teachers (chapter 10). Under an hour on two cores.
 
 The "local" and "annealing" searches are the designs of Wu's (2019) Tables 3.5 and 3.15, run once
 each on the sample of chapter 10. "seeds" repeats the cheapest, by GHK, with ten sets of draws,
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import ddcm_lite as dl
 from ddcm_lite._types import Floats, Params
@@ -32,8 +33,9 @@ def params(x: Floats) -> dict[str, float]:
 def searched(start: Params, method: str, draws: int, seed: int = 0) -> dict[str, object]:
     """Where ``mle`` ends. The frequency simulator may find the data impossible at the start."""
     began, row = time.perf_counter(), {"method": method, "draws": draws}
+    tol = 1e-2 if method == "frequency" else 1e-4  # a staircase has no finer maximum to find
     try:
-        fit = dl.mle(MODEL, TEACHERS, start, method=method, size=draws or None, seed=seed, tol=1e-4)
+        fit = dl.mle(MODEL, TEACHERS, start, method=method, size=draws or None, seed=seed, tol=tol)
     except ValueError as error:
         if "impossible at the start" not in str(error):
             raise
@@ -78,6 +80,10 @@ def annealed(rng: np.random.Generator, method: str) -> list[dict[str, object]]:
     return [row | {"stage": i, "current": -value} for i, value in enumerate(best.values)]
 
 
+def once(task: partial, checkpoint: Path) -> pd.DataFrame:
+    return dl.monte_carlo(task, 1, checkpoint=checkpoint).results
+
+
 def repeated(folder: Path) -> pd.DataFrame:
     """The searches that are cheap enough to run ten times, each kind with a seed of its own."""
     simulators = [("ghk", 10), ("ghk", 100)]
@@ -93,8 +99,9 @@ def run(folder: Path) -> pd.DataFrame:
         partial(local, method=m, draws=n) for m, n in [("quadrature", 0), *wu_2019("3.5").index]
     ]
     tasks += [partial(annealed, method=m) for m in ("quadrature", "ghk", "fresh ghk")]
-    parts = [dl.monte_carlo(t, 1, checkpoint=folder / f"{i}.jsonl") for i, t in enumerate(tasks)]
-    results = pd.concat([*(part.results for part in parts), repeated(folder)])
+    jobs = [delayed(once)(task, folder / f"{i}.jsonl") for i, task in enumerate(tasks)]
+    # Counting 100,000 draws takes as long as all the rest, so that goes on beside it.
+    results = pd.concat(Parallel(n_jobs=2, batch_size=1)([*jobs, delayed(repeated)(folder)]))
     results = results.set_index(["search", "method", "draws"])
     # Log-likelihoods are stored as distances from the first row's, which keeps their decimals.
     results[["claimed", "exact", "current"]] -= results["exact"].iloc[0]
