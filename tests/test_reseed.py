@@ -34,3 +34,13 @@ def test_each_failure_is_reported_by_its_kind():
         ("conclusion", 4),
     ]
     assert failures[0].text == "x == 2  1"
+
+
+def test_plain_figures_and_sliders_are_saved(tmp_path):
+    plain = "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nplt.show()"
+    slider = (
+        "from ddcm_lite.slider import show_slider\n"
+        "show_slider(lambda x, a, b: str(a.plot([0, x], label='a')), '{}', [1, 2], [1])"
+    )
+    assert run([plain, "x = 1", slider], figures=tmp_path) == []
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["cell_01.png", "cell_03.png"]

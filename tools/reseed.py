@@ -24,6 +24,7 @@ import joblib
 import jupytext
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
 
 
 class Failure(NamedTuple):
@@ -79,14 +80,21 @@ def run(cells: list[str], offset: int = 1, figures: Path | None = None) -> list[
 
     names: dict[str, Any] = {"__name__": "__main__", "_failed": failed, "display": print}
     plt.switch_backend("agg")
-    with other_seeds(offset), patch("matplotlib.pyplot.show", lambda: None):
+    displayed: list[Any] = []  # a slider's figure is closed, and then displayed
+    with (
+        other_seeds(offset),
+        patch("matplotlib.pyplot.show", lambda: None),
+        patch("IPython.display.display", lambda each, **_: displayed.append(each)),
+    ):
         for number, source in enumerate(cells, start=1):
             try:
                 _run_cell(GoOn(source, number).visit(ast.parse(source)), number, names)
             except Exception as error:
                 failed("error", number, type(error).__name__, error)
-            if figures and plt.get_fignums():
-                plt.savefig(figures / f"cell_{number:02}.png")
+            drawn = [*map(plt.figure, plt.get_fignums()), *displayed]
+            if figures and (drawn := [each for each in drawn if isinstance(each, Figure)]):
+                drawn[-1].savefig(figures / f"cell_{number:02}.png")
+            displayed.clear()
             plt.close("all")
     return list(dict.fromkeys(failures))
 
