@@ -1,4 +1,4 @@
-"""Each rule fitted to each rule's data, 100 times (chapter 11). About 20 minutes on two cores.
+"""Each rule fitted to each rule's data, 100 times (chapter 11). About 25 minutes on two cores.
 
 This is the design of Wang's (2022) Tables 2.4, 2.6 and 2.8. He trains a network in each
 replication. We train one for each rule.
