@@ -44,7 +44,11 @@ class Problem:
         scale = likelihood.scale[space.free]
         default = (100 if likelihood.differenced else 1) / space.size
         self.scale = np.where(np.isnan(scale), default, scale)
-        self.climber = Climber(self.evaluate, self.counts, (space.lowest, space.highest))
+
+    @property
+    def climber(self) -> Climber:
+        """It refers to this problem, so storing it would keep the data alive in a cycle."""
+        return Climber(self.evaluate, self.counts, (self.space.lowest, self.space.highest))
 
     def evaluate(self, values: Floats) -> tuple[Floats, Floats]:
         """The cells' log probabilities, and their scores for the free parameters."""
