@@ -1,6 +1,11 @@
-"""The five-choice career model on Keane and Wolpin's NLSY sample. About ten minutes.
+"""The five-choice career model on Keane and Wolpin's NLSY sample. About five minutes.
 
 It needs the external data. The study ``young_men`` sets these estimates beside richer models.
+
+With three types the likelihood has several peaks. The search starts from the stored estimates, so
+it confirms their peak, and does not find it afresh. It is not the highest: from those estimates at
+two digits, a search passed it by 29 points, and had not settled after 100 steps. From the fit with
+one type, a search stalls 226 points below it.
 """
 
 import warnings
@@ -11,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import ddcm_lite as dl
+from ddcm_lite.data.stored import study_results
 
 # Left free, these run to hundreds of thousands of dollars, to make finishing high school certain
 # for some types and impossible for others.
@@ -26,15 +32,13 @@ def model_for(men: pd.DataFrame, n_types: int) -> dl.CareerModel:
 
 
 def fit(rng: np.random.Generator, n_types: int) -> pd.DataFrame:
-    """The fit with types starts from the one without."""
+    """The estimates with one type, or with three."""
     men = dl.load_nlsy()
-    found = dl.mle(model_for(men, 1), men, size=50, tol=0.01)
-    if n_types > 1:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*on a bound")  # seen in the missing se
-            found = dl.mle(
-                model_for(men, n_types), men, found.params, size=50, tol=0.01, bounds=BOUNDS
-            )
+    stored = study_results("nlsy").query("types == 3").set_index("parameter")["estimate"]
+    start, bounds = (stored, BOUNDS) if n_types > 1 else (None, None)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*on a bound")  # seen in the missing se
+        found = dl.mle(model_for(men, n_types), men, start, size=50, tol=0.01, bounds=bounds)
     table = found.summary()[["estimate", "se"]].rename_axis("parameter").reset_index()
     return table.assign(types=n_types, converged=int(found.converged))
 
