@@ -47,6 +47,8 @@ if __name__ == "__main__":
         parser.error(f"{options.against} has no folder ddcm_lite. Name the root of a checkout.")
     # One thread each: at these sizes more threads slow the dense baselines down.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    # An installed library has its bytecode cached, so a timed import should not compile it.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
     names = options.names or known
     if options.against:

@@ -98,6 +98,13 @@ def in_period(transitions: ByPeriod, t: int) -> Transitions:
     return transitions[t] if isinstance(transitions, list) else transitions
 
 
+def expect_in_each_period(transitions: ByPeriod, tomorrow: Floats) -> Floats:
+    """Given tomorrow's value in each period, (T, S), its expectation by choice: (T, S, J)."""
+    if isinstance(transitions, list):
+        return np.array([transitions[t].expect(value) for t, value in enumerate(tomorrow)])
+    return np.moveaxis(transitions.expect(tomorrow.T), -1, 0)  # one product serves every period
+
+
 def _require_room_to_factorise(n_states: int) -> None:
     if n_states > 100_000:
         raise ConvergenceError(

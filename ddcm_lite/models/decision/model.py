@@ -29,7 +29,12 @@ from ddcm_lite.numerics.bellman import LinearLogit, lifetime, solve_bellman
 from ddcm_lite.numerics.fixed_point import make_schedule
 from ddcm_lite.numerics.logit import cell_terms, log_probabilities, log_sum
 from ddcm_lite.numerics.sizes import measure_sizes
-from ddcm_lite.numerics.transitions import ByPeriod, in_period, stationary_distribution
+from ddcm_lite.numerics.transitions import (
+    ByPeriod,
+    expect_in_each_period,
+    in_period,
+    stationary_distribution,
+)
 from ddcm_lite.parameters import Parameter, Parameters, SearchSpace
 
 HIGHEST_BETA = 0.9999  # for a search with no horizon, unless the user sets a limit below 1
@@ -481,17 +486,18 @@ class Nearby:
     def direct(self, value: Floats) -> Floats:
         """Equation (20.2): the choice values' derivatives, with tomorrow's ``value`` held still."""
         direct = np.broadcast_to(self.d_utility, (*value.shape, *self.d_utility.shape[-2:])).copy()
-        # With no horizon, today and tomorrow have the same arrays.
-        pairs = zip(direct, value[1:], strict=False) if value.ndim == 2 else [(direct, value)]
-        for t, (today, tomorrow) in enumerate(pairs):
-            if self.is_beta.any():
-                today[..., self.is_beta] += in_period(self.transitions, t).expect(tomorrow)[
-                    ..., None
-                ]
-            for k, (down, up, length) in self.other_transitions.items():
-                relative = tomorrow - tomorrow.mean()  # a large level would cost digits
-                rise = in_period(up, t).expect(relative) - in_period(down, t).expect(relative)
-                today[..., k] += self.beta * rise / length
+        if value.ndim == 1:  # with no horizon, tomorrow is like today
+            today, tomorrow = direct[None], value[None]
+        elif len(value) > 1:
+            today, tomorrow = direct[:-1], value[1:]
+        else:
+            return direct  # the last period has no tomorrow
+        if self.is_beta.any():
+            today[..., self.is_beta] += expect_in_each_period(self.transitions, tomorrow)[..., None]
+        relative = tomorrow - tomorrow.mean(axis=1, keepdims=True)  # a large level costs digits
+        for k, (down, up, length) in self.other_transitions.items():
+            rise = expect_in_each_period(up, relative) - expect_in_each_period(down, relative)
+            today[..., k] += self.beta * rise / length
         return direct
 
 
