@@ -37,8 +37,10 @@ sphinx:
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    napoleon_use_param: false  # or "a, b : float" is printed twice, once for each name
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
     myst_heading_anchors: 3
     nb_code_prompt_show: Show code
     nb_code_prompt_hide: Hide code

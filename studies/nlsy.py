@@ -4,8 +4,9 @@ It needs the external data. The study ``young_men`` sets these estimates beside 
 
 With three types the likelihood has several peaks. The search starts from the stored estimates, so
 it confirms their peak, and does not find it afresh. It is not the highest: from those estimates at
-two digits, a search passed it by 29 points, and had not settled after 100 steps. From the fit with
-one type, a search stalls 226 points below it.
+two digits, a search passed it by 29 points, and had not settled after 100 steps. It was on a ridge,
+along which home's constant falls as ``sd_home`` rises. From the fit with one type, a search stalls
+226 points below the stored peak.
 """
 
 import warnings
