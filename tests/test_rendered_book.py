@@ -166,6 +166,12 @@ def test_equations_works_and_names_are_links(site):
         assert not name.startswith("chapters") or "bibliography.html#" in links(name), name
 
 
+def test_the_reference_reads_as_its_docstrings_do(site):
+    """Sphinx takes what stands before a colon, in a property's first line, for its type."""
+    pages = [name for name in PAGES if name.startswith("book/reference/")]
+    assert pages and not [name for name in pages if "Type:" in "".join(parsed(SITE / name).text)]
+
+
 def test_the_book_holds_no_assignments_solution(site):
     files = [path for path in SITE.rglob("*") if path.is_file()]
     folders = {path.parent for path in files if Path(path).stem in COURSE.names}

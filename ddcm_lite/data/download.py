@@ -95,21 +95,30 @@ def download_rust_files(
 def download_keane_wolpin_files(
     folder: str | os.PathLike[str] | None = None, *, url: str | None = None
 ) -> Path:
-    """The same, for Keane and Wolpin's sample, choice shares and estimates, in ``keane_wolpin``."""
+    """Fetch Keane and Wolpin's sample, choice shares and estimates, into ``keane_wolpin``.
+
+    It works as ``download_rust_files`` does.
+    """
     return _download(folder, "keane_wolpin", KEANE_WOLPIN_SHA256, url or KEANE_WOLPIN_URL)
 
 
 def download_new_york_files(
     folder: str | os.PathLike[str] | None = None, *, url: str | None = None
 ) -> Path:
-    """The same, for the two workbooks on New York City's teachers, in ``new_york``."""
+    """Fetch the two workbooks on New York City's teachers, into ``new_york``.
+
+    It works as ``download_rust_files`` does.
+    """
     return _download(folder, "new_york", NEW_YORK_SHA256, url or NEW_YORK_URL)
 
 
 def download_club_files(
     folder: str | os.PathLike[str] | None = None, *, url: str | None = None
 ) -> Path:
-    """The same, for Dearing and Blevins's two files on warehouse clubs, in ``clubs``."""
+    """Fetch Dearing and Blevins's two files on warehouse clubs, into ``clubs``.
+
+    It works as ``download_rust_files`` does.
+    """
     return _download(folder, "clubs", CLUBS_SHA256, url or CLUBS_URL)
 
 

@@ -67,7 +67,7 @@ class CarModel:
 
     @cached_property
     def parameters(self) -> Parameters:
-        """The table of parameters: a cost for each state variable, and then ``rc``."""
+        """The table of parameters, with a cost for each state variable and then ``rc``."""
         slopes = [Parameter(f"theta{d + 1}", 0.1, size=0.1) for d in range(self.n_variables)]
         return Parameters([*slopes, Parameter("rc", 3.0, size=0.1)])
 

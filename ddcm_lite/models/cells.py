@@ -77,7 +77,7 @@ class CellLikelihood(ABC):
         """Each cell's log probability (C,), and its derivatives, the scores (C, K)."""
 
     def evaluate_some(self, theta: Floats, free: Bools) -> tuple[Floats, Floats]:
-        """The same, with only the ``free`` parameters' scores. The rest may be dear to find."""
+        """As ``evaluate``, with only the ``free`` parameters' scores. The rest may be dear."""
         log_p, scores = self.evaluate(theta)
         return log_p, scores.compress(free, axis=1)
 

@@ -273,7 +273,7 @@ class GameSolution:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each state: ``size``, who ``was_active``, and each chance of ``active``."""
+        """Each state's ``size``, who ``was_active``, and each firm's chance of ``active``."""
         chances = dict(zip(self.model._columns("active"), self.ccp[..., 1], strict=True))
         return self.model._table.assign(**chances)
 

@@ -87,7 +87,7 @@ class GroupedModel:
 
     @cached_property
     def states(self) -> pd.DataFrame:
-        """Each ``kind`` of teacher at each ``age``: her ``service``, ``programme`` and ``status``.
+        """The ``service``, ``programme`` and ``status`` of each ``kind`` of teacher, by ``age``.
 
         The status is "none" if she cannot yet claim, "reduced" if she can claim only a reduced
         pension, and else her "first", "second" or a "later" year of a full one.
